@@ -246,3 +246,27 @@ def test_time_that_is_given_improves_a_plan(monkeypatch):
     longer = qkd.plan_deliveries(contacts, terminals=terminals, gap=1e-4, time_limit_s=4)
     audit(longer, ONE_EACH, acquisition=1)
     assert longer.stopped_early and not usual.stopped_early and longer.level > usual.level
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_routing_that_runs_out_of_time_still_serves_the_late_periods(seed, monkeypatch):
+    """S meets C only at first. Later C's key lies on T, which seldom meets anyone else."""
+    monkeypatch.setattr("qkdlib.beyond.planning.deliver._GRACE_S", 0)
+    rng, rows = np.random.default_rng(seed), []
+    for slot, end in itertools.product(range(40), "ABC"):
+        bits = int(rng.integers(1000, 3000)) * (4 if slot == 0 else 1)
+        rows.append((slot, end, "T" if end == "C" and slot >= 10 else "S", bits))
+    rows += [(slot, "A", "T", 3000) for slot in range(12, 40, 3)]
+    horizon, _ = horizon_of(table(rows), 1, None, None, Rules(qkd.Terminals(leo_to_ground=3)))
+    rushed, calm = (
+        deliver(horizon, horizon.made(horizon.ready), Budget(False, time_limit_s=seconds)).level
+        for seconds in (0, np.inf)
+    )
+    assert rushed > 0.95 * calm > 0
+
+
+def test_a_plan_of_many_periods_keeps_time_back_for_finishing(monkeypatch):
+    plan = partial(qkd.plan_deliveries, random_contacts(0, 50, 0.95), gap=0.5, time_limit_s=1000)
+    monkeypatch.setattr("qkdlib.beyond.planning.planner._FINISHING_S", 100)
+    assert not plan(terminals=locking(1)).stopped_early
+    assert plan(period_hours=5, terminals=locking(1)).stopped_early

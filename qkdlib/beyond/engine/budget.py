@@ -54,6 +54,10 @@ class Budget:
         """The budget of a step that may take this share of the time left."""
         return _Step(self, self.gap, 0, share * self.seconds_left)
 
+    def keep_back(self, seconds: float) -> None:
+        """End so much sooner, to leave time for work that cannot be cut short."""
+        self._deadline -= seconds
+
     def end_now(self) -> None:
         """Act as if the time limit had just been reached."""
         self._deadline = min(self._deadline, time.monotonic())

@@ -26,6 +26,8 @@ _FEW_POOLS, _GAP = 1000, 0.002
 _MAX_EXACT_LINKS = 10_000
 #: The most times that all periods are routed again because a late one fell short.
 _MAX_RETRIES = 8
+#: The share of the level that is given up when time allows one more try, which must succeed.
+_LAST_MARGIN = 0.02
 #: Routing may run this long after the time limit, so that the last schedule is not wasted.
 _GRACE_S = 1.0
 #: What it costs to relay through the station with the least key, against 1 for any other link.
@@ -102,18 +104,24 @@ class _Router:
         for _ in range(_MAX_RETRIES):
             levels = self._latest.levels
             short = np.flatnonzero(levels < self._enough * levels[self._first_period])
-            if not len(short) or not self._budget.go_on():
+            if not len(short):
                 break
-            if short[-1] > self._saved_for:
+            shared_out = _lowest_running_mean(levels[np.isfinite(levels)])
+            if short[-1] > self._saved_for and self._budget.go_on():
                 self._saved_for = int(short[-1])
                 level, allowance = self._saving_for(self._saved_for)
             else:  # the level is slightly too high, so the pools run out near the end
-                level = _lowest_running_mean(levels[np.isfinite(levels)]) * (1 - margin)
+                level = shared_out * (1 - margin)
                 margin *= 2
+            is_last_try = not self._budget.go_on()
+            if is_last_try:  # a saving that was cut short is poor, and a lower level needs none
+                level, allowance = shared_out * (1 - _LAST_MARGIN), self._so_far
             self._latest = self._in_turn(allowance, level)
             weights = self._horizon.weights
             if level_of(self._latest.flows, weights) > level_of(best, weights):
                 best = self._latest.flows
+            if is_last_try:
+                break
         return best
 
     def last_short_period(self) -> int:

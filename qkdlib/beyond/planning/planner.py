@@ -41,6 +41,8 @@ _RETRIES = 10
 #: The shares of the time left that may go to an asymptotic plan before a finite one, to tuning
 #: for its bound, and to the bound of a baseline.
 _ASYMPTOTIC_SHARE, _CEILING_SHARE, _BASELINE_SHARE = 0.3, 0.3, 0.3
+#: About what it takes, for each period, to route and report a schedule after the search ends.
+_FINISHING_S = 0.005
 
 
 def plan_deliveries(
@@ -119,6 +121,7 @@ def plan_deliveries(
     with Budget(progress, 0, seconds, "planning") as budget, ctrl_c_calls(budget.end_now) as ctrl_c:
         rules = Rules(terminals, ground_relay, no_relay, initial_pools)
         horizon, weight = horizon_of(contacts, period_hours, pairs, weights, rules, MAX_PERIODS)
+        budget.keep_back(_FINISHING_S * len(horizon.weights))
         keys = FiniteKeys(horizon.contacts, source, block, tune) if key == "finite" else None
         fastest = best_link_first(horizon)
         # A baseline's own routing needs time too.
