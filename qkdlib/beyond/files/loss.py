@@ -131,7 +131,7 @@ def _check_one_link(table: Table, found: pd.DataFrame, against: str, given: str)
     """Refuse to average the losses at one place, if they seem to be those of several links."""
     header, headings = table.header, table.header.headings
     records = [cells for _, cells, read in table.records(len(headings)) if read]
-    cells = pd.DataFrame(records, dtype=object).loc[found.index].fillna("").astype(str)
+    cells = pd.DataFrame(records, dtype=object).loc[found.index].astype("string").fillna("")
     labels = [
         i
         for i, heading in enumerate(map(words, headings))

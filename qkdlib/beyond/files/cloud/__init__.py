@@ -145,7 +145,8 @@ def _sites(
     if not is_long:
         return {site: shares[place].set_axis(index) for site, place in covers.items()}
     cover = shares[covers[""]].set_axis(index)
-    groups = cover.groupby(sites.set_axis(index), sort=False, observed=True)
+    sites = sites.set_axis(index).rename(None)  # pandas 2 warns of a name that is a number
+    groups = cover.groupby(sites, sort=False, observed=True)
     return {str(site): series for site, series in groups}
 
 
