@@ -3,7 +3,7 @@ PORT ?= 8000
 BIN = .venv/bin
 READY = .venv/installed
 OLDEST = .venv-oldest
-BOOK_TESTS = build chapters docs install launch paper_alone site
+BOOK_TESTS = build chapters docs install launch paper_alone site template weather_chapter
 
 .PHONY: book paper test test-oldest lint bench serve lab clean
 

@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import matplotlib
@@ -9,6 +10,7 @@ from hypothesis import HealthCheck, Phase, settings
 import qkdlib as qkd
 
 matplotlib.use("Agg")
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores Ctrl-C
 settings.register_profile(
     "seeded",
     derandomize=True,
