@@ -76,7 +76,7 @@ def _growth(name: str, make: Callable[[int], str], path: Path) -> Target:
     seconds = []
     for size in (8_000, 64_000):
         path.write_text(make(size), encoding="utf-8")
-        seconds.append(cpu_seconds(attempt, repeats=3)[0])
+        seconds.append(cpu_seconds(attempt, repeats=9)[0])
     detail = f"{seconds[1]:.3g} s against {seconds[0]:.3g} s"
     return Target(f"{name}: time for 8× as many", seconds[1] / seconds[0], 20, False, "×", detail)
 

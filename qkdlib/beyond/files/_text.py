@@ -8,8 +8,8 @@ import os
 import re
 import unicodedata
 import zipfile
-from collections import Counter
 from collections.abc import Iterator
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -163,7 +163,8 @@ def parse_json(path: FilePath, text: str) -> Any:
 
     def distinct(items: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(found := dict(items)) < len(items):
-            [(key, _)] = Counter(key for key, _ in items).most_common(1)
+            # The two agree in their order up to the first repeat.
+            key = next(key for (key, _), kept in zip_longest(items, found) if key != kept)
             raise FileError(f"{path}: one object gives {key!r} twice")
         return found
 
