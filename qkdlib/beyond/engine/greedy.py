@@ -57,27 +57,31 @@ class Greedy:
         search: FewestHops | None = None
         flows: WholeFlows = [{} for _ in targets]
         wanted, lack = targets.tolist(), targets.tolist()
-        smallest = [max(_SMALLEST_TURN * bits, 1) for bits in wanted]
+        smallest = [max(int(_SMALLEST_TURN * bits), 1) for bits in wanted]
         queue = [(-1.0, pair) for pair, bits in enumerate(wanted) if bits]
         while queue:
-            pair = heapq.heappop(queue)[1]
+            pair = queue[0][1]
             if not (route := self._short_route(pair, spare)):
                 search = search or FewestHops(self._satellites_only, np.array(spare[:-1]))
                 if not (route := search.route(pair)):
                     break
-            turn = max(_SHARE_OF_LACK * lack[pair], smallest[pair])
-            bits = int(turn) if turn < lack[pair] else lack[pair]
+            lacking, sent = lack[pair], flows[pair]
+            bits = int(_SHARE_OF_LACK * lacking)
+            if bits < smallest[pair]:
+                bits = min(smallest[pair], lacking)
             for link in route:
                 if spare[link] < bits:
                     bits = int(spare[link])
-            flows[pair][route] = flows[pair].get(route, 0) + bits
-            lack[pair] -= bits
+            sent[route] = sent.get(route, 0) + bits
+            lack[pair] = lacking = lacking - bits
             for link in route:
                 spare[link] -= bits
                 if search and not spare[link]:
                     search.remove(link)
-            if lack[pair]:
-                heapq.heappush(queue, (-lack[pair] / wanted[pair], pair))
+            if lacking:
+                heapq.heapreplace(queue, (-lacking / wanted[pair], pair))
+            else:
+                heapq.heappop(queue)
         return flows
 
     def _short_route(self, pair: int, spare: Any) -> Route | None:

@@ -173,8 +173,10 @@ def estimates(
     one_of("bound", bound, ("chernoff", "hoeffding", "asymptotic"))
     n_x, m_x, n_z, m_z = (np.asarray(part) for part in vars(counts).values())
     beta = math.log(21 / security.secrecy)
-    tau0, tau1 = (p * np.exp(-mu)).sum(axis=0), (p * mu * np.exp(-mu)).sum(axis=0)
+    empty, scale = np.exp(-mu), np.exp(mu) / p
+    tau0, tau1 = (p * empty).sum(axis=0), (p * mu * empty).sum(axis=0)
     mu1, mu2, mu3 = mu
+    apart, squares = mu2 - mu3, mu2**2 - mu3**2
 
     def interval(x: FloatArray) -> tuple[FloatArray, FloatArray]:
         below = above = np.zeros(1)
@@ -183,25 +185,25 @@ def estimates(
             above = beta + np.sqrt(2 * beta * x + beta**2)
         elif bound == "hoeffding":
             below = above = np.sqrt(beta * x.sum(axis=0) / 2)
-        return np.exp(mu) / p * (x - below), np.exp(mu) / p * (x + above)
+        return scale * (x - below), scale * (x + above)
 
     def vacuum_and_single(n: FloatArray) -> tuple[FloatArray, FloatArray]:
         low, high = interval(n)
-        s0 = np.maximum(tau0 * (mu2 * low[2] - mu3 * high[1]) / (mu2 - mu3), 0)
-        squares = mu2**2 - mu3**2
+        s0 = np.maximum(tau0 * (mu2 * low[2] - mu3 * high[1]) / apart, 0)
         excess = low[1] - high[2] - squares / mu1**2 * (high[0] - s0 / tau0)
-        s1 = np.maximum(tau1 * mu1 * excess / (mu1 * (mu2 - mu3) - squares), 0)
+        s1 = np.maximum(tau1 * mu1 * excess / (mu1 * apart - squares), 0)
         # Counts that no channel could give must not yield more key than there were clicks.
-        s0 = np.minimum(s0, n.sum(axis=0))
-        return s0, np.minimum(s1, n.sum(axis=0) - s0)
+        clicks = n.sum(axis=0)
+        s0 = np.minimum(s0, clicks)
+        return s0, np.minimum(s1, clicks - s0)
 
     vacuum_x, single_x = vacuum_and_single(n_x)
     _, single_z = vacuum_and_single(n_z)
     low, high = interval(m_z)
-    errors = np.clip(tau1 * (high[1] - low[2]) / (mu2 - mu3), 0, m_z.sum(axis=0))
-    phase_error = np.minimum(ratio(errors, single_z, 0.5), 0.5)
-    overhead = 0.0
-    if bound != "asymptotic":
+    errors = np.clip(tau1 * (high[1] - low[2]) / apart, 0, m_z.sum(axis=0))
+    if bound == "asymptotic":
+        phase_error, overhead = np.minimum(ratio(errors, single_z, 0.5), 0.5), 0.0
+    else:
         phase_error = phase_error_bound(errors, single_z, single_x, security.secrecy / 21)
         overhead = 6 * math.log2(21 / security.secrecy) + math.log2(2 / security.correctness)
     sifted = n_x.sum(axis=0)

@@ -49,21 +49,23 @@ class Outlook:
         ends = clear_sky.ports.ends[contacts.link[rows]]
         slots = contacts.slot[rows].astype(np.int64)
         bits = worth[rows] * share
+        span = math.ceil(_LOOKAHEAD_HOURS * 3600 / contacts.step_s)
         self._expected = {}
         nodes = np.intersect1d(np.flatnonzero(clear_sky.groups.any(axis=0)), ends)
         self._in_groups = clear_sky.groups[:, nodes]
         for node in nodes.tolist():
             own = (ends == node).any(axis=1)
-            self._expected[clear_sky.problem.nodes[node]] = (slots[own], bits[own])
+            first, stop = np.searchsorted(slots[own], [clear_sky.ends, clear_sky.ends + span])
+            soon = list(map(slice, first, stop))
+            self._expected[clear_sky.problem.nodes[node]] = (slots[own], bits[own], soon)
 
     def key(self, period: int) -> FloatArray:
         """The bits that each station expects, as seen from the start of this period."""
         contacts, ends = self._horizon.contacts, self._horizon.ends
         now = int(ends[period - 1]) if period else 0
-        span = math.ceil(_LOOKAHEAD_HOURS * 3600 / contacts.step_s)
         keys = []
-        for station, (slots, bits) in self._expected.items():
-            soon = slice(*np.searchsorted(slots, [ends[period], ends[period] + span]))
+        for station, (slots, bits, after_each_period) in self._expected.items():
+            soon = after_each_period[period]
             on_ground = contacts.kinds[station] == "ground"
             cover = self._forecast(station, now, slots[soon]) if on_ground else 0
             keys.append((bits[soon] * np.subtract(1, cover)).sum())

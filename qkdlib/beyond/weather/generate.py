@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import ndtri
 
-from qkdlib._checks import BoolArray, FloatArray, number
+from qkdlib._checks import BoolArray, FloatArray, IntArray, number
 from qkdlib.beyond.orbits import Station
 from qkdlib.beyond.orbits.times import after
 from qkdlib.beyond.weather.seasons import swing
@@ -62,7 +62,7 @@ def _draws(cloud: RandomCloud, stream: int, hours: FloatArray) -> FloatArray:
     spells = _in_spells(hours, cloud.persistence_hours, _MAX_SPELLS)
     rng = np.random.default_rng([int(cloud.seed), stream])
     length, draw = rng.random((int(2 * spells.max(initial=0)) + 100, 2)).T
-    return _at(spells, np.cumsum(-np.log1p(-length)), np.append(draw, 0))
+    return np.asarray(np.append(draw, 0)[_changes_before(spells, np.cumsum(-np.log1p(-length)))])
 
 
 def _layers(
@@ -75,17 +75,19 @@ def _layers(
     for rng, (share, spell_hours) in zip(rngs, layers, strict=True):
         if share:
             spells = _in_spells(hours, spell_hours, _MAX_SPELLS / (4 * _WAVES))
-            for total, own in zip(sums, _fields(rng, places, spells), strict=True):
-                total += math.sqrt(share) * own
+            changes, fields = _fields(rng, places, spells.max(initial=0))
+            now = _changes_before(spells, changes)
+            for total, own in zip(sums, fields, strict=True):
+                total += (math.sqrt(share) * own)[now]
     return sums
 
 
-def _at(times: FloatArray, changes: FloatArray, values: FloatArray) -> FloatArray:
-    """At these times, a quantity that takes its next value at each change."""
+def _changes_before(times: FloatArray, changes: FloatArray) -> IntArray:
+    """How many of the changes come before each of these times."""
     if times.ndim == 1 and len(times) > len(changes) and (times[1:] >= times[:-1]).all():
         ends = np.searchsorted(times, changes, side="right")  # the same, with fewer searches
-        return values.repeat(np.diff(ends, prepend=0, append=len(times)))
-    return np.asarray(values[np.searchsorted(changes, times)])
+        return np.arange(len(changes) + 1).repeat(np.diff(ends, prepend=0, append=len(times)))
+    return np.asarray(np.searchsorted(changes, times))
 
 
 def _in_spells(hours: FloatArray, spell_hours: float, most: float) -> FloatArray:
@@ -94,25 +96,29 @@ def _in_spells(hours: FloatArray, spell_hours: float, most: float) -> FloatArray
 
 
 def _fields(
-    rng: np.random.Generator, places: list[FloatArray], times: FloatArray
-) -> Iterator[FloatArray]:
+    rng: np.random.Generator, places: list[FloatArray], last: float
+) -> tuple[FloatArray, Iterator[FloatArray]]:
     """At each place, a standard normal field whose correlation is exp(−distance − time).
 
     It is a sum of plane waves, each replaced by a new one after an exponential lifetime. Their
     wave vectors have a Cauchy distribution, which is the Fourier transform of exp(−distance).
     A Rayleigh amplitude and a uniform phase make each wave exactly normal at every place.
+
+    Returns:
+        The times of the changes, and for each place its first value and that after each change.
     """
-    last = times.max(initial=0)
-    shape = int(last + 8 * math.sqrt(last)) + 30, _WAVES  # enough to outlast `times`
+    shape = int(last + 8 * math.sqrt(last)) + 30, _WAVES  # enough to outlast the `last` time
     # With a stream for each quantity, a longer span only adds waves at the end.
     lives, vectors, amplitudes, phases = rng.spawn(4)
     ends = lives.exponential(size=shape).cumsum(axis=0)[:-1].ravel()
     normal = vectors.normal(size=(*shape, 4))
     phase, amplitude = phases.uniform(0, 2 * np.pi, shape), amplitudes.rayleigh(size=shape)
     order = np.argsort(ends)
-    for place in places:
+
+    def values_at(place: FloatArray) -> FloatArray:
         waves = (
             amplitude * np.cos(normal[..., :3] @ place / normal[..., 3] + phase) / math.sqrt(_WAVES)
         )
-        sums = np.append(waves[0].sum(), np.diff(waves, axis=0).ravel()[order]).cumsum()
-        yield _at(times, ends[order], sums)
+        return np.append(waves[0].sum(), np.diff(waves, axis=0).ravel()[order]).cumsum()
+
+    return ends[order], map(values_at, places)
