@@ -45,7 +45,7 @@ with provisionalcompleter():
         offered |= {{module + "." + one.text.lstrip(".") for one in found}}
 print(set({NAMES}) - offered)
 """
-    assert run("-c", code).splitlines()[0] == "set()"  # warnings of old libraries may follow
+    assert run("-c", code) == "set()\n"
 
 
 def test_names_have_their_types(tmp_path):
