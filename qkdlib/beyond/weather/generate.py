@@ -62,7 +62,8 @@ def _draws(cloud: RandomCloud, stream: int, hours: FloatArray) -> FloatArray:
     spells = _in_spells(hours, cloud.persistence_hours, _MAX_SPELLS)
     rng = np.random.default_rng([int(cloud.seed), stream])
     length, draw = rng.random((int(2 * spells.max(initial=0)) + 100, 2)).T
-    return np.asarray(np.append(draw, 0)[_changes_before(spells, np.cumsum(-np.log1p(-length)))])
+    changes = np.cumsum(-np.log1p(-length))
+    return np.asarray(np.append(draw, 0)[_changes_before(spells, changes)])
 
 
 def _layers(

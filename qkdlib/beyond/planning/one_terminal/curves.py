@@ -28,8 +28,9 @@ class KeyCurves:
         self.all_bits = np.maximum(offered, 1e-9)
         rows, key = keys.of_best_parts(horizon)
         self._slope = np.zeros((links, len(_SHARES) - 1))
-        for link in np.unique(flyovers.link[rows]):
-            own = flyovers.link[rows] == link
+        link_of_row = flyovers.link[rows]
+        for link in np.unique(link_of_row):
+            own = link_of_row == link
             shares = horizon.contacts.bits[rows[own]].cumsum() / self.all_bits[link]
             self._slope[link] = _slopes_above(shares, _MARGIN * key[own])
         rises = self._slope * np.diff(_SHARES)
